@@ -33,7 +33,7 @@ fn main() -> Result<()> {
         ("plugins", _) => plugins::run(rest),
         ("bench", _) => bench::run(rest),
         ("bench-decisions", [binary]) => decisions::run(Path::new(binary)),
-        ("wasm", [folder]) => toolchain::Toolchain::find()?.build(Path::new(folder)).run(),
+        ("wasm", [folder]) => toolchain::Toolchain::find()?.cargo("build", Path::new(folder)).run(),
         ("help" | "--help" | "-h", _) => {
             println!("{USAGE}");
             Ok(())

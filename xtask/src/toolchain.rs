@@ -38,10 +38,10 @@ impl Toolchain {
         Ok(Self::Debian { folder, linker })
     }
 
-    /// `cargo build --release` for WebAssembly, in `project`.
-    pub fn build(&self, project: &Path) -> Command {
+    /// `cargo VERB --release` for WebAssembly, in `project`.
+    pub fn cargo(&self, verb: &str, project: &Path) -> Command {
         let mut command = cargo(project);
-        command.args(["build", "--release", "--target", TARGET]);
+        command.args([verb, "--release", "--target", TARGET]);
         if let Self::Debian { folder, linker } = self {
             command
                 .arg("-Zbuild-std=std,panic_abort")

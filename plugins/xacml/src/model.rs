@@ -148,6 +148,18 @@ pub struct Target {
     /// In XACML 2.0 an Indeterminate section outweighs one that does not match, and makes the policy
     /// Indeterminate whatever its rules say.
     pub is_legacy: bool,
+    /// The same target as a chain of comparisons, if it only compares text. Otherwise this is empty.
+    pub comparisons: &'static [Comparison],
+}
+
+/// Whether an attribute has a text among its values, and the place of the comparison to make next. Past the
+/// last one, the target matches at the first place and does not at the second.
+#[derive(Clone, Copy)]
+pub struct Comparison {
+    pub slot: u32,
+    pub text: &'static str,
+    pub if_equal: usize,
+    pub otherwise: usize,
 }
 
 #[derive(Clone, Copy)]

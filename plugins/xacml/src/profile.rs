@@ -15,6 +15,14 @@ pub struct Profile {
     /// The feeds whose values can be malformed.
     pub checked: Vec<usize>,
     feed_of_slot: Vec<Option<usize>>,
+    verbatim_of_slot: Vec<Option<Verbatim>>,
+}
+
+/// Where a slot's values are, if they are the text of one attribute and need no parsing.
+#[derive(Clone, Copy)]
+pub struct Verbatim {
+    pub place: u32,
+    pub is_trimmed: bool,
 }
 
 /// A slot that can get values.
@@ -33,8 +41,13 @@ impl Profile {
                 attribute.data_type = kind.name().to_owned();
             }
         }
-        let mut profile =
-            Self { attributes, feeds: Vec::new(), checked: Vec::new(), feed_of_slot: Vec::new() };
+        let mut profile = Self {
+            attributes,
+            feeds: Vec::new(),
+            checked: Vec::new(),
+            feed_of_slot: Vec::new(),
+            verbatim_of_slot: Vec::new(),
+        };
         for slot in &program.slots {
             let places: Vec<u32> = (profile.namesakes(slot))
                 .filter(|(_, attribute)| attribute.data_type == slot.kind.name())
@@ -43,6 +56,11 @@ impl Profile {
                 .collect();
             let is_fed = !places.is_empty() || slot.is_clock();
             profile.feed_of_slot.push(is_fed.then_some(profile.feeds.len()));
+            profile.verbatim_of_slot.push(match (places.as_slice(), slot.kind) {
+                (&[place], Type::String) => Some(Verbatim { place, is_trimmed: false }),
+                (&[place], Type::AnyUri) => Some(Verbatim { place, is_trimmed: true }),
+                _ => None,
+            });
             if !places.is_empty() && !slot.kind.accepts_any_text() {
                 profile.checked.push(profile.feeds.len());
             }
@@ -56,6 +74,11 @@ impl Profile {
     #[inline]
     pub fn feed_of(&self, slot: u32) -> Option<usize> {
         *self.feed_of_slot.get(slot as usize)?
+    }
+
+    #[inline]
+    pub fn verbatim_of(&self, slot: u32) -> Option<Verbatim> {
+        *self.verbatim_of_slot.get(slot as usize)?
     }
 
     /// The attributes that the policies read and that never have a value. A designator does not see an attribute

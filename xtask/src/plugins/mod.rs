@@ -109,10 +109,11 @@ impl Workspace {
         let remap =
             |(folder, name): &(PathBuf, &str)| format!("--remap-path-prefix={}={name}", folder.display());
         let flags: Vec<_> = private.iter().map(remap).collect();
-        let mut command = toolchain.build(&self.folder);
+        let mut command = toolchain.cargo("rustc", &self.folder);
         // One package at a time, so that a plugin never gets features that only another asks for.
+        // Only the module, since cargo skips link-time optimisation for a crate that is an `rlib` too.
         command
-            .args(["--package", &plugin.package])
+            .args(["--package", &plugin.package, "--lib", "--crate-type=cdylib"])
             .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"))
             .run()?;
         let path = self.target.join(TARGET).join("release").join(&plugin.library).with_extension("wasm");

@@ -3,8 +3,9 @@
 use super::Compiler;
 use super::element::{Element, Outcome};
 use super::expression::{Scope, Typed};
-use crate::function::Shape;
-use crate::model::{AnyOf, Expression, Match, Target};
+use crate::function::{Function, Shape};
+use crate::model::{AnyOf, Comparison, Expression, Match, Target};
+use crate::value::Value;
 
 impl Compiler {
     pub(super) fn target(&mut self, element: Element<'_>) -> Outcome<Target> {
@@ -28,7 +29,14 @@ impl Compiler {
             let may_fail = choices.iter().copied().flatten().any(Match::may_fail);
             sections.push(AnyOf { choices: self.keep_all(&choices), may_fail });
         }
-        Ok(Target { sections: self.keep_all(&sections), is_legacy: element.is_legacy })
+        // In XACML 2.0, a section that can fail counts even after one that does not match.
+        let may_stop_early = !element.is_legacy || !sections.iter().skip(1).any(|section| section.may_fail);
+        let comparisons = comparisons(&sections).filter(|_| may_stop_early).unwrap_or_default();
+        Ok(Target {
+            sections: self.keep_all(&sections),
+            is_legacy: element.is_legacy,
+            comparisons: self.keep_all(&comparisons),
+        })
     }
 
     fn target_match(&mut self, element: Element<'_>) -> Outcome<Match> {
@@ -57,4 +65,28 @@ impl Compiler {
             }
         }
     }
+}
+
+/// `None` if a match does anything but compare an attribute with a text.
+fn comparisons(sections: &[AnyOf]) -> Option<Vec<Comparison>> {
+    let size = |section: &AnyOf| section.choices.iter().map(|all| all.len()).sum::<usize>();
+    let no_match = sections.iter().map(size).sum::<usize>() + 1;
+    let mut chain = Vec::new();
+    for section in sections {
+        let next_section = chain.len() + size(section);
+        for all in section.choices {
+            let next_choice = chain.len() + all.len();
+            for test in *all {
+                let (Function::Equal, Value::Text(text)) = (test.function, test.value) else { return None };
+                let next = chain.len() + 1;
+                chain.push(Comparison {
+                    slot: test.designator()?.slot,
+                    text,
+                    if_equal: if next == next_choice { next_section } else { next },
+                    otherwise: if next_choice == next_section { no_match } else { next_choice },
+                });
+            }
+        }
+    }
+    Some(chain)
 }

@@ -121,7 +121,7 @@ impl<'a> Session<'a> {
     fn only_one(&mut self, children: &[NodeId], are_roots: bool) -> Outcome<'a> {
         let (mut chosen, mut set_aside) = (None, None);
         for (id, child) in children.iter().filter_map(|id| Some((*id, self.program.nodes.get(*id)?))) {
-            let target = self.target(child.target);
+            let target = self.target(&child.target);
             if !matches!(target, Ok(true)) {
                 self.trace_target(child, target);
             }

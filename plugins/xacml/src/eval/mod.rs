@@ -87,7 +87,7 @@ struct Session<'a> {
     memory: Memory<'a>,
     sets: Membership<'a>,
     documents: Vec<Parsed<'a>>,
-    explanation: Option<Explanation>,
+    explanation: Option<Box<Explanation>>,
 }
 
 /// Gives `None` for a malformed batch.
@@ -110,7 +110,7 @@ pub fn decide(program: &Program, profile: &Profile, batch: &Batch, scratch: &mut
         // What the first item takes is mostly the common attributes, which starting afresh would not save.
         let mut limit = None;
         for row in rows.by_ref() {
-            session.explanation = batch.explain.then(Explanation::default);
+            session.explanation = batch.explain.then(Box::default);
             let outcome = session.item(row);
             session.report(outcome, &mut answer);
             if arena.allocated_bytes() > *limit.get_or_insert(arena.allocated_bytes() + SCRATCH_BYTES) {

@@ -15,7 +15,7 @@ impl<'a> Session<'a> {
             return Outcome::failed(Effects::BOTH, ILL_TYPED, NO_RULE);
         };
         self.remember(node.memo, node.is_shared, |session| {
-            let target = session.target(node.target);
+            let target = session.target(&node.target);
             if session.explanation.is_some() {
                 session.explained(node, target)
             } else {

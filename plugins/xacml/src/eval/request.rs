@@ -9,18 +9,21 @@ use crate::fault::{Fault, Pending, Work};
 use crate::model::Designator;
 use crate::profile::{Feed, Profile};
 use crate::value::moment::Moment;
-use crate::value::{Type, Value, trim};
+use crate::value::{Type, Value, same_bytes, trim};
 
 type Bag<'a> = Result<&'a [Value<'a>], Fault<'a>>;
+
+/// Rows with more values than this are quicker to search as bags.
+const SCANNED_VALUES: usize = 16;
 
 pub struct Request<'a> {
     pub profile: &'a Profile,
     common: Row<'a>,
-    own: Option<Row<'a>>,
+    own: Row<'a>,
     now: i64,
-    /// For each place in the profile, whether any item has values of its own.
-    varies: &'a [bool],
-    /// For each feed.
+    /// For each place in the profile, whether any item has values of its own. A lone item shares nothing.
+    varies: Option<&'a [bool]>,
+    /// For each feed, once any has been read.
     bags: &'a mut [Bags<'a>],
 }
 
@@ -33,22 +36,16 @@ struct Bags<'a> {
 }
 
 impl<'a> Request<'a> {
+    /// It has no item until [`Self::turn_to`].
     pub fn new(profile: &'a Profile, rows: &Rows<'a>, now: i64, arena: &'a Bump) -> Option<Self> {
-        let varies = arena.alloc_slice_fill_copy(profile.attributes.len(), false);
-        for entry in rows.clone().flat_map(Row::entries) {
-            *varies.get_mut(entry.slot as usize)? = true;
-        }
-        let bags = arena.alloc_slice_fill_iter(profile.feeds.iter().map(|feed| {
-            let varies = feed.places.iter().any(|place| varies.get(*place as usize) == Some(&true));
-            Bags { varies, common: None, whole: None }
-        }));
-        Some(Self { profile, common: rows.common(), own: None, now, varies, bags })
+        let varies = if rows.len() > 1 { Some(varying_places(profile, rows, arena)?) } else { None };
+        Some(Self { profile, common: rows.common(), own: rows.common(), now, varies, bags: &mut [] })
     }
 
     /// Values that can be malformed are parsed at once, so that whether a bad one is noticed does not depend
     /// on the way that evaluation takes.
     pub fn turn_to(&mut self, row: Row<'a>, work: &mut Work<'a>) {
-        self.own = Some(row);
+        self.own = row;
         self.bags.iter_mut().filter(|bags| bags.varies).for_each(|bags| bags.whole = None);
         for feed in &self.profile.checked {
             if let Err(fault @ Fault::Syntax(_)) = self.read(*feed, work).0 {
@@ -58,12 +55,12 @@ impl<'a> Request<'a> {
     }
 
     pub fn varies(&self, place: u32) -> bool {
-        self.varies.get(place as usize) == Some(&true)
+        self.varies.is_none_or(|varies| varies.get(place as usize) == Some(&true))
     }
 
     /// The text of an attribute's values.
     pub fn texts(&self, place: u32) -> Result<Vec<&'a str>, Fault<'a>> {
-        let entries = [self.common].into_iter().chain(self.own).flat_map(Row::entries);
+        let entries = [self.common, self.own].into_iter().flat_map(Row::entries);
         let texts = entries.filter(|entry| entry.slot == place).map(|entry| entry.value);
         texts.collect::<Option<_>>().ok_or(Fault::Pending(Pending { place, may_fail: true }))
     }
@@ -78,11 +75,17 @@ impl<'a> Request<'a> {
     }
 
     fn build(&mut self, feed: usize, work: &Work<'a>) -> (Bag<'a>, bool) {
+        if self.bags.is_empty() {
+            self.bags = work.arena.alloc_slice_fill_iter(self.profile.feeds.iter().map(|feed| {
+                let varies = feed.places.iter().any(|place| self.varies(*place));
+                Bags { varies, common: None, whole: None }
+            }));
+        }
         let (Some(bags), Some(feed)) = (self.bags.get_mut(feed), self.profile.feeds.get(feed)) else {
             return (Ok(&[]), false);
         };
         let common = *bags.common.get_or_insert_with(|| gather(self.common, feed, work));
-        let own = self.own.filter(|_| bags.varies).map_or(Ok(&[][..]), |own| gather(own, feed, work));
+        let own = if bags.varies { gather(self.own, feed, work) } else { Ok(&[][..]) };
         let whole = match (common, own) {
             (Err(fault @ Fault::Syntax(_)), _) | (_, Err(fault)) | (Err(fault), _) => Err(fault),
             (Ok([]), Ok([])) if feed.is_clock => Ok(clock(self.now, feed.slot.kind, work.arena)),
@@ -94,6 +97,15 @@ impl<'a> Request<'a> {
         bags.whole = Some(whole);
         (whole, bags.varies)
     }
+}
+
+#[inline(never)]
+fn varying_places<'a>(profile: &Profile, rows: &Rows<'a>, arena: &'a Bump) -> Option<&'a [bool]> {
+    let varies = arena.alloc_slice_fill_copy(profile.attributes.len(), false);
+    for entry in rows.clone().flat_map(Row::entries) {
+        *varies.get_mut(entry.slot as usize)? = true;
+    }
+    Some(varies)
 }
 
 /// Nearly every feed is of strings from one attribute, and most have one value.
@@ -154,6 +166,26 @@ fn clock(now: i64, kind: Type, arena: &Bump) -> &[Value<'_>] {
 }
 
 impl<'a> Session<'a> {
+    /// Whether the attribute has this value, read straight from the rows. `None` leaves the answer to its bag.
+    #[inline(always)]
+    pub(super) fn has_text(&mut self, slot: u32, wanted: &str) -> Option<bool> {
+        let Request { profile, common, own, .. } = &self.request;
+        let source = profile.verbatim_of(slot)?;
+        if common.entries().len() + own.entries().len() > SCANNED_VALUES {
+            return None;
+        }
+        self.memory.read_item |= self.request.varies(source.place);
+        let mut is_present = false;
+        for entry in common.entries().chain(own.entries()).filter(|entry| entry.slot == source.place) {
+            let value = if source.is_trimmed { trim(entry.value?) } else { entry.value? };
+            if same_bytes(value.as_bytes(), wanted.as_bytes()) {
+                return Some(true);
+            }
+            is_present = true;
+        }
+        is_present.then_some(false)
+    }
+
     #[inline]
     pub(super) fn bag(&mut self, designator: Designator) -> Bag<'a> {
         let (bag, varies) = match self.request.profile.feed_of(designator.slot) {

@@ -6,7 +6,7 @@ use super::Session;
 use crate::fault::{Fault, Pending};
 use crate::function::{Function, truth};
 use crate::index::Index;
-use crate::model::{AnyOf, Match, Policy, Target};
+use crate::model::{AnyOf, Comparison, Match, Policy, Target};
 use crate::value::Value;
 
 pub type Truth<'a> = Result<bool, Fault<'a>>;
@@ -55,14 +55,41 @@ fn settle<'a>(decisive: bool, parts: impl Iterator<Item = Truth<'a>>) -> Truth<'
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn target(&mut self, target: Target) -> Truth<'a> {
+    #[inline(always)]
+    pub(super) fn target(&mut self, target: &Target) -> Truth<'a> {
+        if target.sections.is_empty() {
+            return Ok(true);
+        }
+        match self.compare(target.comparisons) {
+            Some(truth) => Ok(truth),
+            None => self.any_target(target),
+        }
+    }
+
+    /// Most targets only compare text that is at hand, and need neither bags nor faults. `None` for any other.
+    #[inline(always)]
+    fn compare(&mut self, chain: &[Comparison]) -> Option<bool> {
+        let mut comparison = chain.first()?;
+        loop {
+            let next = if self.has_text(comparison.slot, comparison.text)? {
+                comparison.if_equal
+            } else {
+                comparison.otherwise
+            };
+            let Some(found) = chain.get(next) else { return Some(next == chain.len()) };
+            comparison = found;
+        }
+    }
+
+    #[inline(never)]
+    fn any_target(&mut self, target: &Target) -> Truth<'a> {
         if target.is_legacy {
             return self.legacy_target(target);
         }
         settle(false, target.sections.iter().map(|section| self.section(section)))
     }
 
-    fn legacy_target(&mut self, target: Target) -> Truth<'a> {
+    fn legacy_target(&mut self, target: &Target) -> Truth<'a> {
         let (mut matches, mut pending) = (true, None);
         for section in target.sections {
             if matches || section.may_fail {

@@ -256,8 +256,12 @@ pub fn is_space(c: char) -> bool {
 }
 
 /// Removes XML's white space from both ends.
+#[inline]
 pub fn trim(text: &str) -> &str {
-    text.trim_matches(is_space)
+    match text.as_bytes() {
+        [first, .., last] if *first > b' ' && *last > b' ' => text,
+        _ => text.trim_matches(is_space),
+    }
 }
 
 pub fn boolean(text: &str) -> Option<bool> {

@@ -10,7 +10,7 @@ use fastrand::Rng;
 use postern_sdk::raw::{Attribute, BatchBuilder, Decision, Engine};
 use postern_xacml::Xacml;
 
-use self::generate::{ATTRIBUTES, Bags, NUMBER, World};
+use self::generate::{ATTRIBUTES, Bags, Body, Condition, Designator, Match, NUMBER, Node, World};
 use crate::support::load;
 
 const SEEDS: u64 = 300;
@@ -31,8 +31,11 @@ struct Trial {
 impl Trial {
     fn new(seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
-        let world = World::new(&mut random);
-        let (mut engine, _) = load(&write::documents(&world)).unwrap();
+        Self::of(&World::new(&mut random), random)
+    }
+
+    fn of(world: &World, mut random: Rng) -> Self {
+        let (mut engine, _) = load(&write::documents(world)).unwrap();
         let kind = |place| if place == NUMBER { "integer" } else { "string" };
         let attribute = |place| Attribute::new(&format!("resource.a{place}"), kind(place), true);
         engine.prepare(0, (0..ATTRIBUTES).map(attribute).collect()).unwrap();
@@ -42,7 +45,7 @@ impl Trial {
             std::array::from_fn(|place| if is_common[place] { &common[place] } else { &own[place] }.clone())
         };
         let items: Vec<Bags> = (0..ITEMS).map(|_| item()).collect();
-        let expected = items.iter().map(|bags| plain::decide(&world, bags)).collect();
+        let expected = items.iter().map(|bags| plain::decide(world, bags)).collect();
         Self { engine, is_common, items, expected, random }
     }
 
@@ -135,4 +138,24 @@ fn lazy_evaluation_agrees_with_plain_evaluation_and_spares_fetches() {
         }
     }
     assert!(fetched > 5000 && spared > 5000, "{fetched} fetched, {spared} spared");
+}
+
+#[test]
+fn a_missing_attribute_outweighs_an_earlier_mismatch_only_in_xacml_2() {
+    for (is_legacy, decision) in [(true, Decision::Indeterminate), (false, Decision::NotApplicable)] {
+        let section = |place, must_be_present| {
+            vec![vec![Match { value: 1, bag: Designator { place, must_be_present } }]]
+        };
+        let node = |target, body| Node { is_legacy, target, duties: vec![], body };
+        let rule =
+            node(vec![section(0, false), section(1, true)], Body::Rule { permits: false, condition: None });
+        let policy = Body::Policy {
+            algorithm: "1.0:first-applicable",
+            variable: Condition::And(vec![]),
+            rules: vec![rule],
+        };
+        let mut trial = Trial::of(&World { root: node(vec![], policy), library: vec![] }, Rng::with_seed(0));
+        trial.items[0] = [vec![2], vec![], vec![], vec![], vec![]];
+        assert_eq!(trial.ask(&[0], false, |_, _| false), [Ok((decision, vec![]))]);
+    }
 }
