@@ -96,6 +96,7 @@ async fn a_json_body_is_judged_whole_or_refused() {
     for body in [
         r#"{"do":"permit","do":"deny"}"#,
         r#"{"do":"permit","\u0064o":"deny"}"#,
+        r#"{"Do":"deny"}"#,
         r#"{"do":"permit"} {}"#,
         r#"{"do":"permit""#,
     ] {
@@ -115,6 +116,7 @@ async fn a_soap_message_names_one_operation() {
         ("\"urn:example/Delete\"", list.to_owned(), "SOAPAction does not name the operation"),
         ("", format!("{list}<r:Delete/>"), "more than one operation"),
         ("", list.replace("</r:do>", "</r:do><r:do>deny</r:do>"), "more than one value"),
+        ("", list.replace("<r:do>", "<do>deny</do><r:do>"), "another namespace"),
     ] {
         let answer = gateway
             .post("/soap", "text/xml", envelope(SOAP_11, &body))

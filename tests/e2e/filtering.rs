@@ -272,7 +272,8 @@ async fn a_request_is_filtered_before_it_is_forwarded() {
 
     for (content_type, body, cause) in [
         ("text/plain", JSON.to_owned(), "Content-Type"),
-        ("application/json", JSON.replace("items", "Items"), "container"),
+        ("application/json", JSON.replace("items", "things"), "container"),
+        ("application/json", JSON.replace("items", "Items"), "letter case"),
         ("application/json", JSON.replace("]}", r#"],"ITEMS":[1]}"#), "letter case"),
     ] {
         let answer = stage.gateway.post("/send/json", content_type, body).ask().await;

@@ -94,11 +94,24 @@ async fn every_charset_is_read_and_kept() {
 }
 
 #[tokio::test]
+async fn a_namesake_in_another_namespace_is_passed_over_in_a_reply_and_refused_in_a_request() {
+    let stage = Stage::new();
+    let kept = "<r:item><do xmlns='urn:other'>deny</do><r:do>permit</r:do></r:item>";
+    stage.answer_with(200, &[("content-type", "text/xml")], list(&format!("{DENIED}{kept}")).as_bytes());
+    assert_eq!(stage.gateway.get("/xml").ask().await.text(), list(kept));
+    for items in [kept.to_owned(), format!("{KEPT}<item><do>deny</do></item>")] {
+        let answer = stage.gateway.post("/send/xml", "application/xml", list(&items)).ask().await;
+        assert!(answer.status >= 400 && answer.text().contains("another namespace"), "{answer:?}");
+    }
+    assert_eq!(stage.app.seen().len(), 1);
+}
+
+#[tokio::test]
 async fn xml_means_the_same_however_it_is_spelled() {
     let stage = Stage::new();
     for item in [
         "<item xmlns='urn:example:repository'><do>ORDER</do></item>",
-        "<ns2:item xmlns:ns2=\"urn:example:repository\" xmlns:r='urn:other'><ns2:do>ORDER</ns2:do><r:do/></ns2:item>",
+        "<ns2:item xmlns:ns2=\"urn:example:repository\" xmlns:r='urn:other'><ns2:do>ORDER</ns2:do><r:note/></ns2:item>",
         "<r:item><r:do><![CDATA[ORDER]]></r:do></r:item>",
         "<r:item>\r\n  <r:do>\r\n    ORDER\r\n  </r:do>\r\n</r:item>",
         "<r:item><r:do>SPLIT</r:do></r:item>",

@@ -144,10 +144,15 @@ impl Document {
             _ if self.is_request && self.references.is_some() => {
                 Err(MessageError::new("a request in multiRef encoding cannot be read by selectors"))
             }
+            Language::XPath(path) | Language::Reading(_, path) if self.is_request => {
+                let cause = "an element or attribute that is read is given in another namespace";
+                path.select_unmistakably(&self.tape, from.0).ok_or_else(|| MessageError::new(cause))
+            }
             Language::XPath(path) | Language::Reading(_, path) => Ok(path.select(&self.tape, from.0)),
             Language::Css(css) => Ok(css.select(&self.tape, from.0)),
-            Language::Json(path) if self.is_request && path.meets_namesakes(&self.tape, from.0) => {
-                Err(MessageError::new("a JSON key that is read is repeated in another letter case"))
+            Language::Json(path) if self.is_request => {
+                let cause = "a JSON key that is read is given in another letter case";
+                path.select_unmistakably(&self.tape, from.0).ok_or_else(|| MessageError::new(cause))
             }
             Language::Json(path) => Ok(path.select(&self.tape, from.0)),
             Language::Field(name) => form::select(&self.tape, name),

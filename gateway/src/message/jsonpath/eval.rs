@@ -1,6 +1,7 @@
 //! Finds the values that a JSONPath selects.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::cmp::Ordering;
 
 use super::{Condition, JsonPath, Operand, Pattern, Pick, Segment, pattern};
@@ -12,7 +13,7 @@ impl JsonPath {
     /// The matches in the RFC's order, with `$` standing for `root`.
     #[inline]
     pub fn select(&self, tape: &Tape, root: Id) -> Ids {
-        Context { tape, root }.follow(&self.segments, root)
+        Context { tape, root, met_namesake: None }.follow(&self.segments, root)
     }
 
     /// Whether the path less its last segment leads to values, and all of them could hold items.
@@ -20,7 +21,7 @@ impl JsonPath {
     /// `null` passes for an empty list. A string does not: it could hold the records in another form.
     pub fn has_container(&self, tape: &Tape, has_items: bool) -> bool {
         let Some((last, before)) = self.segments.split_last() else { return true };
-        let containers = Context { tape, root: ROOT }.follow(before, ROOT);
+        let containers = Context { tape, root: ROOT, met_namesake: None }.follow(before, ROOT);
         let fits = |&id: &Id| {
             let kind = tape.entry(id).kind;
             kind == Kind::Null
@@ -39,34 +40,28 @@ impl JsonPath {
         }
     }
 
-    /// Whether the path passes an object that has a key of its own twice, in different letter case.
-    pub fn meets_namesakes(&self, tape: &Tape, root: Id) -> bool {
-        let context = Context { tape, root };
-        let mut current = Ids::from_slice(&[root]);
-        self.segments.iter().any(|segment| {
-            current = context.step(segment, &current);
-            segment.picks.iter().any(|pick| matches!(pick, Pick::Name(_)))
-                && current.iter().any(|&id| has_namesake(tape, id))
-        })
+    /// [`Self::select`], or `None` if a key that it looks for is there in another letter case.
+    pub fn select_unmistakably(&self, tape: &Tape, root: Id) -> Option<Ids> {
+        let met = Cell::new(false);
+        let found = Context { tape, root, met_namesake: Some(&met) }.follow(&self.segments, root);
+        (!met.get()).then_some(found)
     }
 }
 
-fn has_namesake(tape: &Tape, id: Id) -> bool {
-    let entry = tape.entry(id);
+fn is_namesake(key: &str, name: &str) -> bool {
     // Through upper case, as Go and Java fold: a long s then equals an s.
-    let folded = |entry| {
-        checked_str(tape.name(entry)).chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase)
-    };
-    tape.entry(entry.parent).kind == Kind::Object
-        && tape
-            .children(entry.parent)
-            .any(|(other, sibling)| other != id && folded(sibling).eq(folded(entry)))
+    fn folded(text: &str) -> impl Iterator<Item = char> {
+        text.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase)
+    }
+    key != name && folded(key).eq(folded(name))
 }
 
 #[derive(Clone, Copy)]
 struct Context<'a> {
     tape: &'a Tape,
     root: Id,
+    /// Where to note a key that differs from a wanted one only in letter case, if that matters.
+    met_namesake: Option<&'a Cell<bool>>,
 }
 
 enum Value<'a> {
@@ -100,6 +95,13 @@ impl<'a> Context<'a> {
         let mut children = tape.children(from).map(|(id, _)| id);
         match (pick, tape.entry(from).kind) {
             (Pick::Name(name), Kind::Object) => {
+                if let Some(met) = self.met_namesake
+                    && tape
+                        .children(from)
+                        .any(|(_, member)| is_namesake(checked_str(tape.name(member)), &name.text))
+                {
+                    met.set(true);
+                }
                 if let Some(id) = children.find(|&id| tape.is_named(tape.entry(id), name)) {
                     found.push(id);
                 }

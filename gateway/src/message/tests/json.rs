@@ -61,6 +61,15 @@ fn a_caller_cannot_repeat_a_key_in_another_case() {
 }
 
 #[test]
+fn a_caller_cannot_hide_a_value_under_a_key_in_another_case() {
+    let document = json(r#"{"Patient":1,"list":[{"Kind":"id","value":2}],"c":5}"#).sent_by_caller().unwrap();
+    for path in ["$.patient", "$..kind", "$.list[?@.kind == 'id'].value", "$.list[?$.patient]"] {
+        assert_refused(values_from(&document, document.root(), path), "letter case");
+    }
+    assert_eq!(values(&document, "$.list[?@.Kind == 'id'].value"), ["2"]);
+}
+
+#[test]
 fn what_the_rfc_does_not_allow_does_not_load() {
     for (path, cause) in [
         ("a", "expected `$`"),

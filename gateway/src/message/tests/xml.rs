@@ -217,6 +217,38 @@ fn a_caller_cannot_split_a_value_with_an_element() {
 }
 
 #[test]
+fn a_caller_cannot_give_a_value_in_another_namespace() {
+    let request = |inner: &str| xml(&format!("<r:a xmlns:r='urn:r' xmlns:q='urn:q'>{inner}</r:a>"));
+    for (inner, path) in [
+        ("<id>2</id><r:id>1</r:id>", "/r:a/r:id"),
+        ("<q:id>2</q:id>", "//r:id"),
+        ("<q:id>2</q:id><id>1</id>", "/r:a/id"),
+        ("<q:b><r:id>2</r:id></q:b><r:b><r:id>1</r:id></r:b>", "/r:a/r:b/r:id"),
+        ("<r:b q:id='2' id='1'/>", "//r:b/@id"),
+        ("<r:b><kind>x</kind><r:id>2</r:id></r:b>", "//r:b[r:kind = 'x']/r:id"),
+        ("<r:b><r:id>1</r:id><hidden/></r:b>", "//r:b[not(r:hidden)]/r:id"),
+        ("<b/><r:b/>", "count(//r:b)"),
+    ] {
+        let reply = request(inner);
+        assert!(values_from(&reply, reply.root(), path).is_ok(), "{path}");
+        let document = reply.sent_by_caller().unwrap();
+        assert_refused(values_from(&document, document.root(), path), "another namespace");
+    }
+    let document = request("<id>2</id><r:id>1</r:id><q:b><q:id>3</q:id></q:b>").sent_by_caller().unwrap();
+    assert_eq!(values(&document, "/r:a/r:id | /r:a/id"), ["2", "1"]);
+    assert_eq!(values(&document, "/r:a/*:id"), ["2", "1"]);
+    assert_eq!(values(&document, "//q:b/q:id"), ["3"]);
+}
+
+#[test]
+fn a_soap_header_may_use_a_name_of_the_body() {
+    let envelope =
+        "<s:Envelope xmlns:s='http://www.w3.org/2003/05/soap-envelope' xmlns:r='urn:r' xmlns:q='urn:q'>
+        <s:Header><q:id>2</q:id></s:Header><s:Body><r:a><r:id>1</r:id></r:a></s:Body></s:Envelope>";
+    assert_eq!(values(&xml(envelope).sent_by_caller().unwrap(), "//r:id"), ["1"]);
+}
+
+#[test]
 fn nesting_is_limited_and_uses_no_stack() {
     let nested = |depth| format!("{}1{}", "<a>".repeat(depth), "</a>".repeat(depth));
     assert_eq!(nodes(&xml(&nested(64)), "//a").len(), 64);

@@ -12,7 +12,7 @@ impl XPath {
                 Some(Step { axis: Axis::Child | Axis::Descendant, test: Test::Name { .. }, .. })
             )
         };
-        if self.0.iter().all(ends_in_elements) {
+        if self.paths.iter().all(ends_in_elements) {
             Ok(())
         } else {
             Err("items are elements: end each path in an element's name or `*`")
@@ -21,8 +21,8 @@ impl XPath {
 
     /// Whether a document without items has the place where they would be.
     pub fn has_container(&self, tape: &Tape) -> bool {
-        self.0.iter().any(|path| path.has_container(tape))
-            && !self.0.iter().any(|path| path.has_namesakes(tape))
+        self.paths.iter().any(|path| path.has_container(tape))
+            && !self.paths.iter().any(|path| path.has_namesakes(tape))
     }
 }
 

@@ -13,7 +13,7 @@ impl XPath {
     #[inline]
     pub fn select(&self, tape: &Tape, from: Id) -> Ids {
         let mut found = Ids::new();
-        for path in &self.0 {
+        for path in &self.paths {
             follow(tape, &path.steps, if path.absolute { ROOT } else { from }, &mut found);
         }
         in_order(&mut found);

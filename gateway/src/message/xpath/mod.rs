@@ -2,14 +2,27 @@
 
 mod container;
 mod eval;
+mod namesakes;
 mod parse;
+
+use std::sync::OnceLock;
 
 use super::scanner::Comparison;
 use super::tape::{MemoKey, Name};
 
 /// A union of paths.
 #[derive(Debug, Clone)]
-pub struct XPath(Vec<Path>);
+pub struct XPath {
+    paths: Vec<Path>,
+    /// The same with its namespaces ignored, once a request has been read with it.
+    careless: OnceLock<Box<Self>>,
+}
+
+impl XPath {
+    fn new(paths: Vec<Path>) -> Self {
+        Self { paths, careless: OnceLock::new() }
+    }
+}
 
 /// A function around a whole selector. None of these picks one node out of several.
 #[derive(Debug, Clone, Copy)]

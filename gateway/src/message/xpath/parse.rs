@@ -42,7 +42,7 @@ impl<'a> Parser<'a> {
             }
         };
         let path = if self.input.peek() == Some(')') && !matches!(reading, Reading::Count) {
-            XPath(vec![Path { absolute: false, steps: vec![Step::new(Axis::Itself, Test::Node)] }])
+            XPath::new(vec![Path { absolute: false, steps: vec![Step::new(Axis::Itself, Test::Node)] }])
         } else {
             self.union()?
         };
@@ -54,7 +54,7 @@ impl<'a> Parser<'a> {
         while self.input.eat_spaced("|") {
             paths.push(self.path()?);
         }
-        Ok(XPath(paths))
+        Ok(XPath::new(paths))
     }
 
     fn path(&mut self) -> Result<Path> {
