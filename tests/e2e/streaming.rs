@@ -77,6 +77,29 @@ async fn bytes_after_a_reply_never_reach_the_next_caller() {
 }
 
 #[tokio::test]
+async fn a_body_that_the_application_may_never_read_is_the_last_on_its_connection() {
+    let (gateway, listener) = start().await;
+    let hidden = "DELETE /secret HTTP/1.1\r\nHost: a\r\n\r\n";
+    let sized = format!("Content-Length: {}\r\n\r\n{hidden}", hidden.len());
+    let chunked = format!("Transfer-Encoding: chunked\r\n\r\n{:x}\r\n{hidden}\r\n0\r\n\r\n", hidden.len());
+    for (method, body) in
+        [("GET", &sized), ("HEAD", &sized), ("OPTIONS", &chunked), ("DELETE", &sized), ("POST", &sized)]
+    {
+        let mut caller = Raw::connect(gateway.address()).await;
+        caller.send(format!("{method} / HTTP/1.1\r\nHost: a\r\nX-Do: permit\r\n{body}")).await;
+        let mut app = Raw::new(listener.accept().await.unwrap().0);
+        let is_last = app.until("\r\n\r\n").await.to_ascii_lowercase().contains("connection: close");
+        assert_eq!(is_last, method != "POST", "{method}");
+        app.until(hidden).await;
+        app.send("HTTP/1.1 204 No Content\r\n\r\n").await;
+        assert_eq!(status_of(&caller.until("\r\n\r\n").await), 204);
+        if is_last {
+            app.rest().await;
+        }
+    }
+}
+
+#[tokio::test]
 async fn continue_is_sent_only_to_a_caller_who_is_permitted() {
     let (gateway, listener) = start().await;
     let expect = "Expect: 100-continue\r\nContent-Length: 4\r\n";

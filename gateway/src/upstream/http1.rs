@@ -33,12 +33,16 @@ pub async fn send(
         Some(length) => Delimiting::Length(length),
         None => Delimiting::Chunks,
     };
+    // An application that never reads such a body would take it for a next request, which nobody has judged.
+    let is_last = request.is_alone
+        || !matches!(delimiting, Delimiting::Unstated | Delimiting::Length(0))
+            && (request.method.is_safe() || request.method == Method::DELETE);
     let mut head = wire.writer.head(request.spelling);
     head.request_line(request.method, target);
     head.field("host", request.host.unwrap_or(&endpoint.authority).as_bytes());
     head.fields(request.headers);
     request.added.iter().for_each(|(name, value)| head.field(name, value));
-    if request.is_alone {
+    if is_last {
         head.field("connection", b"close");
     }
     head.finish(delimiting);
@@ -58,7 +62,7 @@ pub async fn send(
         };
         return Ok(head.map(|()| Body::Tunnel(wire)));
     }
-    let is_reused = is_persistent && !request.is_alone;
+    let is_reused = is_persistent && !is_last;
     if let Some(whole) = framing.take_whole(&mut connection.reader().buffer) {
         connection.end(endpoint, is_reused);
         return Ok(head.map(|()| Body::Whole(whole)));
