@@ -87,6 +87,14 @@ async fn overrides_and_second_values_are_refused() {
     }
     let form = gateway.post("/query?do=permit", "application/x-www-form-urlencoded", "do=deny").ask().await;
     assert!(form.status == 400 && form.text().contains("may not be in the form"), "{form:?}");
+    for end in [",x", " x", ";x=\u{e9}"] {
+        let request = format!(
+            "POST /query?do=permit HTTP/1.1\r\nHost: a\r\nContent-Length: 7\r\n\
+             Content-Type: application/x-www-form-urlencoded{end}\r\n\r\ndo=deny"
+        );
+        let latin1: Vec<u8> = request.chars().map(|c| c as u8).collect();
+        assert_eq!(status_of(&exchange(gateway.address(), latin1).await), 400, "{end}");
+    }
     assert!(app.seen().is_empty());
 }
 

@@ -69,6 +69,15 @@ impl Charset {
         Ok((charset, text))
     }
 
+    /// Whether the charset of this label takes the start of a `token` in the body for the end of a character, as
+    /// Shift_JIS and GBK can. A reader that goes by the label then finds other markup than one that does not.
+    pub fn hides(label: &[u8], token: &[u8], body: &[u8]) -> bool {
+        let Ok(Self::Legacy(encoding)) = Self::named(label) else { return false };
+        let count = |text: &[u8]| memchr::memmem::find_iter(text, token).count();
+        !encoding.is_single_byte()
+            && count(body) != count(encoding.decode_without_bom_handling(body).0.as_bytes())
+    }
+
     pub fn decode(self, body: &Bytes) -> Result<Bytes, MessageError> {
         let text = match self {
             Self::Utf8 => (Encoding::utf8_valid_up_to(body) == body.len()).then(|| body.clone()),

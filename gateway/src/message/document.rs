@@ -26,6 +26,8 @@ pub struct Document {
     pub(super) tape: Tape,
     pub(super) package: Option<Box<Package>>,
     references: Option<Box<References>>,
+    /// Its markup depends on whether a reader goes by its charset's label.
+    hides_markup: bool,
     is_request: bool,
 }
 
@@ -55,6 +57,7 @@ impl Document {
                 tape,
                 package: None,
                 references: None,
+                hides_markup: false,
                 is_request: false,
             });
         }
@@ -80,9 +83,13 @@ impl Document {
         is_xhtml: bool,
         limits: Limits,
     ) -> Result<Self, MessageError> {
+        let declared = if format == Format::Xml { xml::declared_encoding(&body)? } else { None };
+        let delimiter: &[u8] = if format == Format::Json { b"\\" } else { b"]]>" };
+        let mut labels = label.map(str::as_bytes).into_iter().chain(declared);
+        let hides_markup = labels.any(|label| Charset::hides(label, delimiter, &body));
         let (charset, (tape, references)) = match format {
             Format::Xml => {
-                let (charset, text) = Charset::read(&body, label, xml::declared_encoding(&body)?)?;
+                let (charset, text) = Charset::read(&body, label, declared)?;
                 (charset, encoded::resolve(xml::parse(&text, limits)?, limits)?)
             }
             Format::Json => {
@@ -97,11 +104,16 @@ impl Document {
                 return Err(MessageError::wrong_type("a form cannot be read without its headers"));
             }
         };
-        Ok(Self { format, body, charset, tape, package: None, references, is_request: false })
+        Ok(Self { format, body, charset, tape, package: None, references, hides_markup, is_request: false })
     }
 
     /// Marks the document as written by a caller: what applications read in different ways is an error.
     pub fn sent_by_caller(self) -> Result<Self, MessageError> {
+        if self.hides_markup {
+            return Err(MessageError::new(
+                "the body has other markup in its charset than in UTF-8; send UTF-8",
+            ));
+        }
         if self.package.as_ref().is_some_and(|package| !package.root_is_first()) {
             return Err(MessageError::new("the root part of a multipart request must come first"));
         }

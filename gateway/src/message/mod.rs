@@ -60,6 +60,14 @@ impl Format {
     pub fn of(headers: &HeaderMap) -> Option<Self> {
         media_type::MediaType::of(headers).ok()?.format()
     }
+
+    /// Whether some application would read the body as a form. PHP ends the type at a comma or a space.
+    pub fn may_be_form(headers: &HeaderMap) -> bool {
+        headers.get_all(http::header::CONTENT_TYPE).iter().any(|value| {
+            let value = String::from_utf8_lossy(value.as_bytes()).to_ascii_lowercase();
+            value.contains("application/x-www-form-urlencoded") || value.contains("multipart/form-data")
+        })
+    }
 }
 
 impl fmt::Display for Format {

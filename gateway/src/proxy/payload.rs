@@ -89,8 +89,8 @@ impl<'g> Payload<'g> {
     /// The format in which the route reads this request's body, if it does.
     pub fn format_for(&self, route: &Route, call: &Call) -> Option<Format> {
         // A form can pass for the query, so it is read wherever the query is.
-        let form = || Format::of(&call.head.headers).filter(|format| *format == Format::Form);
-        route.body_format.or_else(|| route.reads_query.then(form).flatten()).filter(|_| self.has_body(call))
+        let form = || (route.reads_query && Format::may_be_form(&call.head.headers)).then_some(Format::Form);
+        route.body_format.or_else(form).filter(|_| self.has_body(call))
     }
 
     /// The body, if the route's attributes need it.

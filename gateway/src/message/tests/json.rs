@@ -70,6 +70,17 @@ fn a_caller_cannot_hide_a_value_under_a_key_in_another_case() {
 }
 
 #[test]
+fn a_caller_cannot_hide_a_key_behind_a_charset() {
+    // In GBK the backslash is half of a character, so the first string ends at the quote after it.
+    let hiding = r#"{"a":"中\","id":"mine"}"#;
+    let document = parse("application/json; charset=gbk", hiding).unwrap();
+    assert_eq!(values(&document, "$.id"), ["mine"]);
+    assert_refused(document.sent_by_caller(), "other markup");
+    let honest = parse("application/json; charset=gbk", b"{\"a\":\"\xD6\xD0\\n\"}").unwrap();
+    assert_eq!(values(&honest.sent_by_caller().unwrap(), "$.a"), ["中"]);
+}
+
+#[test]
 fn what_the_rfc_does_not_allow_does_not_load() {
     for (path, cause) in [
         ("a", "expected `$`"),

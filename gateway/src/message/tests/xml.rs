@@ -241,6 +241,20 @@ fn a_caller_cannot_give_a_value_in_another_namespace() {
 }
 
 #[test]
+fn a_caller_cannot_hide_an_element_behind_a_charset() {
+    // In GBK the first `]` is half of a character, so the first section does not end there.
+    let text = "<a><![CDATA[中]]><id>theirs</id><![CDATA[ ]]><id>mine</id></a>";
+    assert_eq!(values(&xml(text), "//id"), ["theirs", "mine"]);
+    let labelled = parse("text/xml; charset=gbk", text).unwrap();
+    assert_eq!(values(&labelled, "//id"), ["mine"]);
+    assert_refused(labelled.sent_by_caller(), "other markup");
+    let marked = parse("text/xml", format!("\u{FEFF}<?xml version='1.0' encoding='GBK'?>{text}")).unwrap();
+    assert_refused(marked.sent_by_caller(), "other markup");
+    let honest = parse("text/xml; charset=gbk", b"<a><![CDATA[\xD6\xD0]]></a>").unwrap();
+    assert_eq!(values(&honest.sent_by_caller().unwrap(), "/a"), ["中"]);
+}
+
+#[test]
 fn a_soap_header_may_use_a_name_of_the_body() {
     let envelope =
         "<s:Envelope xmlns:s='http://www.w3.org/2003/05/soap-envelope' xmlns:r='urn:r' xmlns:q='urn:q'>
