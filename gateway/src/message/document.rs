@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use http::HeaderMap;
 
+use super::caution::Caution;
 use super::charset::Charset;
 use super::encoded::{self, References};
 use super::media_type::MediaType;
@@ -28,7 +29,8 @@ pub struct Document {
     references: Option<Box<References>>,
     /// Its markup depends on whether a reader goes by its charset's label.
     hides_markup: bool,
-    is_request: bool,
+    /// Only a request has one.
+    caution: Option<Caution>,
 }
 
 /// A place in the document that returned it. Nodes are ordered as in the document.
@@ -58,7 +60,7 @@ impl Document {
                 package: None,
                 references: None,
                 hides_markup: false,
-                is_request: false,
+                caution: None,
             });
         }
         if !media_type.is("multipart/related") {
@@ -104,7 +106,7 @@ impl Document {
                 return Err(MessageError::wrong_type("a form cannot be read without its headers"));
             }
         };
-        Ok(Self { format, body, charset, tape, package: None, references, hides_markup, is_request: false })
+        Ok(Self { format, body, charset, tape, package: None, references, hides_markup, caution: None })
     }
 
     /// Marks the document as written by a caller: what applications read in different ways is an error.
@@ -122,7 +124,8 @@ impl Document {
                 "the SOAP Body holds more than one operation and its multiRef values",
             ));
         }
-        Ok(Self { is_request: true, ..self })
+        let caution = Caution::new(&self.tape, self.format, self.references.is_some());
+        Ok(Self { caution: Some(caution), ..self })
     }
 
     pub fn format(&self) -> Format {
@@ -151,24 +154,10 @@ impl Document {
                 "a selector needs {wanted}, but the body is {found}"
             )));
         }
-        match &selector.0 {
-            // An application that does not follow references would read other values.
-            _ if self.is_request && self.references.is_some() => {
-                Err(MessageError::new("a request in multiRef encoding cannot be read by selectors"))
-            }
-            Language::XPath(path) | Language::Reading(_, path) if self.is_request => {
-                let cause = "an element or attribute that is read is given in another namespace";
-                path.select_unmistakably(&self.tape, from.0).ok_or_else(|| MessageError::new(cause))
-            }
-            Language::XPath(path) | Language::Reading(_, path) => Ok(path.select(&self.tape, from.0)),
-            Language::Css(css) => Ok(css.select(&self.tape, from.0)),
-            Language::Json(path) if self.is_request => {
-                let cause = "a JSON key that is read is given in another letter case";
-                path.select_unmistakably(&self.tape, from.0).ok_or_else(|| MessageError::new(cause))
-            }
-            Language::Json(path) => Ok(path.select(&self.tape, from.0)),
-            Language::Field(name) => form::select(&self.tape, name),
+        if let Some(caution) = &self.caution {
+            return caution.find(&self.tape, from.0, selector);
         }
+        selector.find(&self.tape, from.0)
     }
 
     /// The matches in document order, each once.
@@ -262,7 +251,7 @@ impl Document {
                 "in multiRef encoding, only an element that holds no others can be read",
             ));
         }
-        if self.is_request
+        if self.caution.is_some()
             && tape.elements(id).next().is_some()
             && tape.children(id).any(|(_, c)| c.kind == Kind::Text)
         {

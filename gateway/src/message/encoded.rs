@@ -8,6 +8,7 @@ use super::{Limits, MessageError, Node, soap, xml};
 
 const ENCODING_11: &str = "http://schemas.xmlsoap.org/soap/encoding/";
 const ENCODING_12: &str = "http://www.w3.org/2003/05/soap-encoding";
+const XHTML: &str = "http://www.w3.org/1999/xhtml";
 
 /// Leads from the tape that selectors see, in which each reference holds what it refers to, to the text.
 pub struct References {
@@ -57,6 +58,22 @@ fn find_targets(tape: &Tape, body: Id) -> Result<HashMap<Id, Id>, MessageError> 
         }
     }
     Ok(targets)
+}
+
+/// Whether a lenient stack would follow a reference in the Body. PHP does so even from an element that has
+/// content, and whatever the namespace of the `id`.
+pub fn may_refer(tape: &Tape) -> bool {
+    let Some(body) = soap::body(tape) else { return false };
+    let [href, reference, id] = ["href", "ref", "id"].map(Name::new);
+    let is = |entry: &Entry, name| entry.kind == Kind::Attribute && tape.is_named(entry, name);
+    let value = |attribute| trim(&xml::text(tape, attribute)).trim_start_matches('#').to_owned();
+    let refers = |(_, entry): &(Id, &Entry)| {
+        (is(entry, &href) || is(entry, &reference) && tape.namespace(entry) == ENCODING_12)
+            && !tape.is(tape.entry(entry.parent), XHTML, "a")
+    };
+    let wanted: HashSet<String> = tape.descendants(body).filter(refers).map(|(at, _)| value(at)).collect();
+    !wanted.is_empty()
+        && tape.descendants(ROOT).any(|(at, entry)| is(entry, &id) && wanted.contains(&value(at)))
 }
 
 /// The tape for selectors, and the way back from it if it is not the written one.

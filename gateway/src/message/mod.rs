@@ -3,6 +3,7 @@
 //! Every format is parsed in one pass into a [`tape::Tape`] of byte ranges. Selectors walk the tape, and
 //! edits splice the original bytes, so nothing is ever serialised again.
 
+mod caution;
 mod charset;
 mod coding;
 mod css;

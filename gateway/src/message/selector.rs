@@ -2,8 +2,9 @@
 
 use super::css::Css;
 use super::jsonpath::JsonPath;
+use super::tape::{Id, Ids, Tape};
 use super::xpath::{Reading, XPath};
-use super::{Format, Namespaces, SelectorError};
+use super::{Format, MessageError, Namespaces, SelectorError, form};
 
 #[derive(Debug, Clone)]
 pub struct Selector(pub(super) Language);
@@ -46,6 +47,16 @@ impl Selector {
         match self.0 {
             Language::XPath(path) => Self(Language::Reading(Reading::Markup, path)),
             _ => self,
+        }
+    }
+
+    #[inline]
+    pub(super) fn find(&self, tape: &Tape, from: Id) -> Result<Ids, MessageError> {
+        match &self.0 {
+            Language::XPath(path) | Language::Reading(_, path) => Ok(path.select(tape, from)),
+            Language::Css(css) => Ok(css.select(tape, from)),
+            Language::Json(path) => Ok(path.select(tape, from)),
+            Language::Field(name) => form::select(tape, name),
         }
     }
 

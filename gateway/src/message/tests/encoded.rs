@@ -58,6 +58,22 @@ fn a_request_with_references_is_routed_but_not_read() {
 
 #[test]
 fn a_link_in_text_is_no_reference() {
-    let document = soap("<op><a href='#a'>see</a><p id='a'>1</p><a href='#none'/></op>").unwrap();
-    assert_eq!(values(&document.sent_by_caller().unwrap(), "//a"), ["see", ""]);
+    let text = "<a href='#a'>see</a><p id='a'>1</p><a href='#none'/>";
+    assert_eq!(values(&soap(&format!("<op>{text}</op>")).unwrap(), "//a"), ["see", ""]);
+    let request = soap(&format!("<op><div xmlns='http://www.w3.org/1999/xhtml'>{text}</div></op>")).unwrap();
+    assert_eq!(values(&request.sent_by_caller().unwrap(), "//*:a"), ["see", ""]);
+}
+
+#[test]
+fn a_caller_cannot_pass_a_reference_off_as_a_value() {
+    for parameters in [
+        "<who href='#x'>me</who><other id='x'>you</other>",
+        "<who e:href='#x'>me</who><other e:id='x'>you</other>",
+        "<group href='#x'><who>me</who></group><other id='x'/>",
+    ] {
+        let request = soap(&format!("<op>{parameters}</op>")).unwrap().sent_by_caller().unwrap();
+        assert_refused(values_from(&request, request.root(), "//who"), "multiRef");
+    }
+    let dangling = soap("<op><who href='#x'>me</who></op>").unwrap();
+    assert_eq!(values(&dangling.sent_by_caller().unwrap(), "//who"), ["me"]);
 }

@@ -211,6 +211,25 @@ fn a_nil_element_has_no_value() {
 }
 
 #[test]
+fn a_caller_cannot_give_a_value_that_the_application_takes_for_nil() {
+    let request = |inner: &str| {
+        let text = format!("<a xmlns:i='http://www.w3.org/2001/XMLSchema-instance'>{inner}</a>");
+        xml(&text).sent_by_caller().unwrap()
+    };
+    for inner in [
+        "<b i:nil='true'><c>1</c></b>",
+        "<b i:nil='true'><c id='1'/></b>",
+        "<c nil='false'>1</c>",
+        "<c i:nil='TRUE'>1</c>",
+    ] {
+        let document = request(inner);
+        assert_refused(values_from(&document, document.root(), "//c"), "nil but has content");
+    }
+    assert_eq!(values(&request("<c i:nil='false'>1</c><c i:nil='true'/>"), "//c"), ["1"]);
+    assert_eq!(values(&request("<c i:nil='true' reason='none'/>"), "//c/@reason"), ["none"]);
+}
+
+#[test]
 fn a_caller_cannot_split_a_value_with_an_element() {
     let document = xml("<a>12<b>3</b></a>").sent_by_caller().unwrap();
     assert_refused(values_from(&document, document.root(), "/a"), "both text and elements");

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use memchr::{memchr3, memmem};
 
 use super::chars::{is_char, reference};
-use crate::message::tape::{Id, Kind, NO_NAMESPACE, Tape, checked_str, trim};
+use crate::message::tape::{Id, Kind, NO_NAMESPACE, Name, ROOT, Tape, checked_str, trim};
 
 const SCHEMA_INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
 
@@ -29,6 +29,22 @@ pub fn is_nil(tape: &Tape, id: Id) -> bool {
     qualified
         .find(|(_, entry)| tape.is(entry, SCHEMA_INSTANCE, "nil"))
         .is_some_and(|(nil, _)| matches!(trim(&text(tape, nil)), "true" | "1"))
+}
+
+/// Whether some stack would drop an element's content: it has a `nil` of any namespace, other than XML Schema's
+/// own with the value false.
+pub fn has_nil_content(tape: &Tape) -> bool {
+    let name = Name::new("nil");
+    let has_content = |element| {
+        let last = tape.entry(tape.entry(element).after - 1);
+        last.parent != element || !last.is_attribute()
+    };
+    tape.descendants(ROOT).any(|(nil, entry)| {
+        entry.kind == Kind::Attribute
+            && tape.is_named(entry, &name)
+            && !(tape.namespace(entry) == SCHEMA_INSTANCE && matches!(trim(&text(tape, nil)), "false" | "0"))
+            && has_content(entry.parent)
+    })
 }
 
 pub(super) fn attribute_text(mut raw: &[u8], plain: bool) -> Cow<'_, str> {

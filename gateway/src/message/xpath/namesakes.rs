@@ -1,19 +1,21 @@
 //! Finds what an application that ignores namespaces, as PHP's and Go's do, would read in place of a path.
 
 use super::{Expression, Path, Step, Test, XPath};
-use crate::message::soap;
 use crate::message::tape::{Id, Ids, Tape};
+
+/// Each item of a long list may look at these again.
+const MOST_IN_HEADER: usize = 64;
 
 impl XPath {
     /// [`Self::select`], or `None` if the path would lead elsewhere with its namespaces ignored.
-    pub fn select_unmistakably(&self, tape: &Tape, from: Id) -> Option<Ids> {
+    pub fn select_unmistakably(&self, tape: &Tape, from: Id, soap_body: Option<Id>) -> Option<Ids> {
         let found = self.select(tape, from);
         let careless = self.careless.get_or_init(|| Box::new(self.without_namespaces())).select(tape, from);
         if found == careless {
             return Some(found);
         }
         // SOAP headers have vocabularies of their own, and every stack tells those apart.
-        let body = soap::body(tape)?;
+        let body = soap_body.filter(|_| careless.len() <= found.len() + MOST_IN_HEADER)?;
         let in_body = |id: &&Id| **id >= body;
         found.iter().filter(in_body).eq(careless.iter().filter(in_body)).then_some(found)
     }
